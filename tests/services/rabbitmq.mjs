@@ -55,7 +55,7 @@ default_user = waybill
 default_pass = ${password}
 `,
   );
-  // The wait before an expired message that could not be passed on is tried again: 3 minutes by default.
+  // How long an expired message that could not be passed on waits: 3 minutes by default.
   const [retry] = process.argv.slice(2);
   if (retry) {
     const setting = `{dead_letter_worker_publisher_confirm_timeout, ${Number(retry)}}`;

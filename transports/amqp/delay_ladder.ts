@@ -5,8 +5,8 @@ import type { Table } from "./topology.ts";
 // all expire after that bit's time, so none waits behind a longer one. A message passes down the
 // rungs, waits on those whose bit is set, and leaves through the exchange `due`.
 //
-// A broker that restarts runs these queues before it has restored their bindings. So every step
-// has a binding of its own, and none is a default: a message that matches none stays where it is.
+// A broker that restarts runs these queues before it has restored their bindings. So a rung has
+// a binding for each way on, and no default: a message that matches neither stays where it is.
 //
 // Brokers hold messages under these names and headers: they are a stored format.
 const PREFIX = "waybill.delay";
@@ -84,14 +84,16 @@ async function declareExit(declare: Declarer): Promise<void> {
 }
 
 export async function declareLanding(declare: Declarer, landing: Landing): Promise<void> {
-  const { kind, name, gated } = landing;
+  const { kind, name } = landing.gated ? await declareGate(declare, landing) : landing;
+  const match = { [landingHeader(landing)]: landing.name };
+  for (const exit of [DUE, LATE]) await declare.bind(kind, name, exit, "", match);
+}
+
+async function declareGate(declare: Declarer, { kind, name }: Landing): Promise<Landing> {
   const gate = `${PREFIX}.${kind === "exchange" ? "for" : "to"}.${name}`;
   // A message for a queue has that queue's name as its routing key.
-  if (gated) await declareTimer(declare, gate, 1, kind === "exchange" ? name : "");
-  const match = { [landingHeader(landing)]: name };
-  for (const exit of [DUE, LATE]) {
-    await declare.bind(gated ? "queue" : kind, gated ? gate : name, exit, "", match);
-  }
+  await declareTimer(declare, gate, 1, kind === "exchange" ? name : "");
+  return { kind: "queue", name: gate, gated: false };
 }
 
 /** A headers exchange that gives what it cannot place to a queue, through a fanout of that name. */

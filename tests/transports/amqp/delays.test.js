@@ -97,7 +97,7 @@ brokerTest("a message that falls due while its binding is missing arrives", asyn
     options,
     (channel) => channel.queueUnbind(options.queue, "waybill.delay.due", "", match),
   );
-  const { message } = await until(() => reader.seen[0], 20_000);
+  const { message } = await until(() => reader.seen[0]);
   assertEquals([text(message), [...message.properties]], ["late", []]);
 });
 
