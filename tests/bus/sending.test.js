@@ -5,13 +5,14 @@ import {
   SendError,
   SentToFailureStamp,
   TransportError,
+  UnrecoverableError,
   WaybillError,
 } from "@waybill/messenger";
 import { memoryTransport } from "@waybill/messenger/memory";
 import { drain, recordingTransport } from "@waybill/messenger/testing";
 import { test } from "../support/test.js";
 import { until } from "../support/wait.js";
-import { fail, Job, payloads, setup, skippingPauses } from "./fixture.js";
+import { fail, Job, Note, payloads, setup, skippingPauses } from "./fixture.js";
 
 function sending(options, jobs = recordingTransport()) {
   const { builder, ...rest } = setup();
@@ -188,4 +189,25 @@ test("the largest message that dispatch takes can still be retried and fail", as
   while (!await messenger.dispatch(Job("x".repeat(size))).catch(() => false)) size -= 20;
   const { retried, failed } = await drain(messenger);
   assertEquals([retried, failed, (await messenger.failed.list()).length], [3, 1, 1]);
+});
+
+test("a refusal does not hide an earlier attempt whose outcome is unknown", async () => {
+  const refused = new SendError("closed", [{ index: 0, outcome: "refused", permanent: false }]);
+  for (const [first, outcome] of [[new Error("timed out"), "unknown"], [refused, "refused"]]) {
+    const errors = [first, refused, refused];
+    const send = () => Promise.reject(errors.shift());
+    const { messenger, clock } = sending({ sendRetry: { maxRetries: 2 } }, { send });
+    const { failures } = await assertRejects(() =>
+      skippingPauses(clock, messenger.dispatch(Job()))
+    );
+    assertEquals([failures[0].outcome, errors], [outcome, []]);
+  }
+});
+
+test("dispatchAll does not call a message refused that a queue has", async () => {
+  const refuse = () => Promise.reject(new UnrecoverableError("no"));
+  const messenger = setup().builder.transport("jobs", memoryTransport())
+    .route(Job, ["jobs", "sync"]).handle(Job, refuse).handle(Note, refuse).build();
+  const { failures } = await assertRejects(() => messenger.dispatchAll([Job(), Note()]));
+  assertEquals(failures.map(({ outcome }) => outcome), ["unknown", "refused"]);
 });
