@@ -2,11 +2,13 @@ import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import {
   defineMessage,
   MessengerBuilder,
+  pump,
   queueMessage,
   withLargeContent,
 } from "@waybill/messenger";
 import { memoryBlobs, memoryTransport } from "@waybill/messenger/memory";
 import { test } from "../support/test.js";
+import { until } from "../support/wait.js";
 
 const Upload = defineMessage("upload");
 const text = "x".repeat(50_000);
@@ -77,4 +79,26 @@ test("a fanned-out message that the broker dead-lettered keeps its blob when rem
   await topic.deadLetters.send([queueMessage("a failed copy")]);
   for await (const found of topic.deadLetters.browse()) await found.remove();
   assertEquals([blobs.size, await blobs.get("message/shared")], [1, Uint8Array.of(1)]);
+});
+
+test("a store that never answers holds up neither a send, nor a read, nor a stop", async () => {
+  const [inner, blobs, hung] = [memoryTransport(), memoryBlobs(), []];
+  const hangOnce = (call) => (...args) =>
+    hung.includes(call) ? blobs[call](...args) : new Promise(() => hung.push(call));
+  const store = { put: hangOnce("put"), get: hangOnce("get"), delete: blobs.delete };
+  const queue = withLargeContent(inner, { blobs: store, threshold: 1, timeout: 20 });
+  await assertRejects(() => queue.send([queueMessage("large")]), Error, "timed out");
+  await queue.send([queueMessage("large")]);
+  const [seen, errors] = [[], []];
+  const onError = ({ name }) => errors.push(name);
+  await pump(queue, ([{ content }]) => seen.push(content.length), { untilEmpty: true, onError });
+  assertEquals([seen, errors], [[5], ["TimeoutError"]]);
+
+  hung.pop();
+  await queue.send([queueMessage("large")]);
+  const reader = withLargeContent(inner, { blobs: store }).receive().getReader();
+  reader.read();
+  await until(() => hung.includes("get"));
+  await reader.cancel();
+  assertEquals((await inner.stats()).waiting, 1);
 });

@@ -1,3 +1,4 @@
+import { type Duration, parseLimit } from "../../shared/duration.ts";
 import { ConfigError } from "../../shared/errors.ts";
 import { checkCount } from "../../shared/numbers.ts";
 import { checkKeys } from "../../shared/options.ts";
@@ -8,6 +9,7 @@ import type { BlobStore } from "./blob_store.ts";
 import { Offloader, type OffloadSettings } from "./offloader.ts";
 import { toPointer } from "./pointer.ts";
 import { restoringStream } from "./restoring_stream.ts";
+import { timedBlobs } from "./timed_blobs.ts";
 
 /** As long as any path that a send makes. */
 const SAMPLE_PATH = "message/00000000-0000-0000-0000-000000000000";
@@ -20,6 +22,8 @@ export interface LargeContentOptions {
   threshold?: number | undefined;
   /** The largest message, in bytes. @default {67108864} */
   maxSize?: number | undefined;
+  /** How long one call to the store may take. @default {"5m"} */
+  timeout?: Duration | undefined;
 }
 
 /**
@@ -42,7 +46,7 @@ export function withLargeContent<T extends Transport>(
   transport: T,
   options: LargeContentOptions,
 ): Pick<T, keyof T & keyof Transport> {
-  checkKeys(options ?? {}, "blobs threshold maxSize", "the options of withLargeContent()");
+  checkKeys(options ?? {}, "blobs threshold maxSize timeout", "the options of withLargeContent()");
   const { blobs, threshold = Infinity, maxSize = MAX_MESSAGE_SIZE } = options ?? {};
   if (!blobs?.put || !blobs.get || !blobs.delete) {
     throw new ConfigError(
@@ -51,7 +55,8 @@ export function withLargeContent<T extends Transport>(
   }
   checkCount(threshold, "the threshold", 0);
   const shared = transport.traits?.fansOut ?? false;
-  return wrap(transport, { blobs, threshold, shared }, checkCount(maxSize, "maxSize")) as T;
+  const timed = timedBlobs(blobs, parseLimit(options.timeout ?? "5m", "the timeout"));
+  return wrap(transport, { blobs: timed, threshold, shared }, checkCount(maxSize, "maxSize")) as T;
 }
 
 function wrap(inner: Transport, settings: OffloadSettings, maxSize: number): Transport {
