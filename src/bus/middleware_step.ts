@@ -5,6 +5,7 @@ import { commit } from "./commit.ts";
 import { Call, middlewareContext } from "./context.ts";
 import type { Pass } from "./pass.ts";
 import { planFor } from "./routing.ts";
+import type { Middleware, MiddlewareContext } from "./types.ts";
 
 type Step = (pass: Pass, envelope: Envelope) => Promise<Envelope>;
 
@@ -28,7 +29,7 @@ async function runChain(pass: Pass, first: Envelope, core: Step): Promise<Envelo
     if (!(envelope instanceof Envelope)) throw misuse(index - 1, "pass an envelope to next()");
     const middleware = pass.bus.middleware[index];
     if (middleware) {
-      const result = await middleware(envelope, (next) => step(index + 1, next), context);
+      const result = await callMiddleware(middleware, envelope, (e) => step(index + 1, e), context);
       if (result instanceof Envelope) return result;
       throw misuse(index, "return an envelope, such as the result of next()");
     }
@@ -50,6 +51,26 @@ async function runChain(pass: Pass, first: Envelope, core: Step): Promise<Envelo
     const deferred = call.end();
     if (deferred) pass.record(call, deferred);
   }
+}
+
+/** A middleware that does not await `next` must not succeed, and so ack, ahead of the handlers. */
+async function callMiddleware(
+  middleware: Middleware,
+  envelope: Envelope,
+  rest: (envelope: Envelope) => Promise<Envelope>,
+  context: MiddlewareContext,
+): Promise<Envelope> {
+  /** The latest call of `next`, until it has settled. An earlier one was given up on. */
+  let unsettled: Promise<Envelope> | undefined;
+  const next = (envelope: Envelope) => {
+    const running: Promise<Envelope> = unsettled = rest(envelope).finally(() => {
+      if (unsettled === running) unsettled = undefined;
+    });
+    return running;
+  };
+  const result = await middleware(envelope, next, context);
+  if (unsettled) await unsettled;
+  return result;
 }
 
 async function tellEnd(pass: Pass, failure: { error: unknown } | undefined): Promise<void> {
