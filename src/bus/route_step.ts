@@ -39,9 +39,9 @@ export function checkInline(envelope: Envelope): void {
   if (!delayed && (envelope.last(DedupKeyStamp) === undefined || envelope.last(ReceivedStamp))) {
     return;
   }
-  throw new ConfigError(
-    `Cannot ${delayed ? "delay" : "deduplicate"} ${
-      quote(envelope.message.type)
-    }: it runs inline; route it to a queue`,
-  );
+  const doing = `${delayed ? "delay" : "deduplicate"} ${quote(envelope.message.type)}`;
+  const reason = envelope.last(ReceivedStamp)
+    ? "a received envelope is not routed again; dispatch its message"
+    : "it runs inline; route it to a queue";
+  throw new ConfigError(`Cannot ${doing}: ${reason}`);
 }

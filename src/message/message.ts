@@ -24,8 +24,11 @@ export interface MessageType<Payload = void, Result = unknown, Output = Payload>
   readonly schema: StandardSchema<Payload, Output> | undefined;
   /** The same type, with its result's type stated. */
   returns<NewResult>(): MessageType<Payload, NewResult, Output>;
-  /** Whether a message is of this type, for middleware and listeners. */
-  is(message: Message): message is Message<Payload, Result>;
+  /**
+   * Whether a message is of this type, for middleware and listeners. `"~is"` is never present: it
+   * keeps a false answer from ruling out the payload, which another type may share.
+   */
+  is(message: Message): message is Message<Payload, Result> & { readonly "~is"?: true };
 }
 
 /** A message type, whatever its payload and result. */

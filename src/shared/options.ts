@@ -13,6 +13,10 @@ export function unknownName(kind: string, name: string, known: Iterable<string>)
 
 /** Refuses options that hold a key outside `known`, a list split by spaces: a typo is not ignored. */
 export function checkKeys(options: object, known: string, what: string): void {
+  // It has no keys of its own, and would pass for empty options.
+  if (options instanceof AbortSignal) {
+    throw new ConfigError(`Cannot read ${what}: pass a signal as { signal }`);
+  }
   const keys = known.split(" ");
   const unknown = Object.keys(options).filter((key) => !keys.includes(key));
   if (unknown.length === 0) return;

@@ -107,3 +107,13 @@ messenger.dispatch(Tick(), { dealy: 1 });
 messenger.dispatch(Tick);
 // @ts-expect-error: a middleware that returns no envelope
 builder.use(async (envelope, next) => void await next(envelope));
+
+// Two types may share a payload, so a false answer from is() rules nothing out.
+const Created = defineMessage<{ id: string }>("created");
+const Deleted = defineMessage<{ id: string }>("deleted");
+for (const one of [Created({ id: "a" }), Deleted({ id: "b" })]) {
+  if (!Created.is(one)) one.data.id satisfies string;
+}
+for (const one of [Created({ id: "a" }), SendEmail({ to: "b" })]) {
+  if (Created.is(one)) one.data.id satisfies string;
+}

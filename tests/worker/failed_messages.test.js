@@ -123,3 +123,14 @@ test("a message that is consumed from the failure transport keeps its origin", a
     "boom",
   ]]);
 });
+
+test("a number that is no date in milliseconds is refused as since", async () => {
+  await using messenger = builder(memoryTransport(), { retry: false }).handle(Task, fail).build();
+  const began = Date.now();
+  await messenger.dispatch(Task(1));
+  await messenger.run(IDLE);
+  for (const since of [3_600_000, Math.floor(began / 1000), -1]) {
+    await assertRejects(() => messenger.failed.remove({ since }), ConfigError, "since");
+  }
+  assertEquals(await messenger.failed.remove({ since: began }), 1);
+});

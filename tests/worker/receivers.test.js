@@ -1,4 +1,4 @@
-import { assertEquals, assertRejects } from "@std/assert";
+import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { ConfigError, Envelope, MessengerBuilder } from "@waybill/messenger";
 import { memoryTransport } from "@waybill/messenger/memory";
 import { test } from "../support/test.js";
@@ -97,4 +97,54 @@ test("receive() makes one attempt, with no routing and no stored failure", async
     "envelope",
   );
   assertEquals([await queue.count(), await messenger.failed.list()], [0, []]);
+});
+
+test("a stop lets the replay that is under way finish", async () => {
+  const [stop, done] = [new AbortController(), []];
+  let broken = true;
+  await using messenger = reading(() => tasks(2)).handle(Task, (n, { signal }) => {
+    if (broken) fail();
+    stop.abort(new Error("stopped"));
+    if (!signal.aborted) done.push(n);
+  }).build();
+  await messenger.run();
+  broken = false;
+  await assertRejects(() => messenger.failed.retry({ all: true }, { signal: stop.signal }));
+  assertEquals([done.length, (await messenger.failed.list()).length], [1, 1]);
+});
+
+test("receive() rejects when a handler answers an abort by returning", async () => {
+  const stop = new AbortController();
+  await using messenger = builder(memoryTransport())
+    .handle(Task, () => stop.abort(new Error("gone"))).build();
+  const options = { transport: "web", signal: stop.signal };
+  await assertRejects(() => messenger.receive(new Envelope(Task(1)), options), Error, "gone");
+});
+
+test("an item that cannot be encoded keeps its type, and what can be read of it", async () => {
+  const data = { order: 7n, tags: new Set(["a"]) };
+  data.self = data;
+  await using messenger = reading(() => [Task(data)]).handle(Task, () => {}).build();
+  await messenger.run();
+  const [{ type, message }] = await messenger.failed.list();
+  assertEquals([type, JSON.parse(new TextDecoder().decode(message.content)).data], ["task", {
+    order: "7",
+    tags: ["a"],
+    self: "[repeated]",
+  }]);
+});
+
+test("fromTransport may name a webhook route, or a listed origin", async () => {
+  const ran = [];
+  const listening = (origins) =>
+    builder(memoryTransport(), {}, { origins })
+      .handle(Task, () => ran.push("webhook"), { fromTransport: "webhook" })
+      .handle(Task, () => ran.push("stripe"), { fromTransport: "stripe" }).build();
+  await using messenger = listening(["stripe"]);
+  for (const transport of ["stripe", "webhook"]) {
+    await messenger.receive(new Envelope(Task(1)), { transport });
+  }
+  assertEquals(ran, ["stripe", "webhook"]);
+  assertThrows(() => listening(), ConfigError, "origins");
+  assertThrows(() => listening(["stripes"]), ConfigError, 'did you mean "stripes"');
 });

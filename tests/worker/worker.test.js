@@ -232,3 +232,19 @@ onEachQueue("with untilIdle, a slow message does not starve one that comes later
     counts({ received: 2, handled: 2 }),
   );
 });
+
+test("a received envelope cannot be delayed, and the error says what can", async () => {
+  await using messenger = builder(memoryTransport(), { retry: false })
+    .handle(Task, (_, { dispatch, envelope }) => dispatch(envelope, { delay: "1m" })).build();
+  await messenger.dispatch(Task(1));
+  await messenger.run(IDLE);
+  const [{ error }] = await messenger.failed.list();
+  assertEquals(error.message.split("; ")[1], "dispatch its message");
+});
+
+test("a signal in place of the options is refused", async () => {
+  await using messenger = builder(memoryTransport()).build();
+  const { signal } = new AbortController();
+  await assertRejects(() => messenger.run(signal), ConfigError, "{ signal }");
+  await assertRejects(() => messenger.dispatch(Task(1), signal), ConfigError, "{ signal }");
+});

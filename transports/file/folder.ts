@@ -15,6 +15,10 @@ export function openFolder(
   if (typeof path !== "string" || path === "" || path.includes("\0")) {
     throw refusal(`${owner}'s path`, `name a folder, as in { path: "./var/jobs" }`, path);
   }
+  if (/^(file:\/|~[\\/]|%[\w.]+%[\\/])/.test(path)) {
+    const fix = `a URL, "~" or a %parameter% is not expanded, so give the folder itself`;
+    throw refusal(`${owner}'s path`, fix, path);
+  }
   if (typeof fsync !== "boolean") throw refusal(`${owner}'s fsync`, "use true or false", fsync);
   return new Disk(resolve(path), fsync, fs);
 }

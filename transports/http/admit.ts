@@ -8,6 +8,7 @@ import { traceContextOf } from "../../src/message/trace_context.ts";
 import { traceContextIn } from "../../src/shared/trace_context.ts";
 import { jsonSerializer } from "../../src/serializers/json_serializer.ts";
 import { ConfigError, DecodeError } from "../../src/shared/errors.ts";
+import { suggest } from "../../src/shared/nearest.ts";
 import { quote } from "../../src/shared/text.ts";
 import { refusal } from "./refusal.ts";
 import type { WebhookOptions } from "./webhook_options.ts";
@@ -43,6 +44,14 @@ export function admission(
       typeof one === "string" ? [] : [[one.type, one as MessageType<unknown>]]
     ),
   );
+  // After a typo, the type that was meant would be answered as a success, and dropped.
+  const known = [...types, ...given.keys()];
+  const idle = ignoreUnaccepted &&
+    patterns.find((one) => !known.some((type) => matches(one, type)));
+  if (idle) {
+    const fix = suggest(idle, known, "register its type with .message() or .handle()");
+    throw new ConfigError(`Cannot accept ${quote(idle)}: it matches no known message type; ${fix}`);
+  }
 
   return (id, content, headers) => {
     let sent: Envelope;

@@ -1,3 +1,4 @@
+import { WEBHOOK } from "../../src/bus/routing.ts";
 import type { Messenger } from "../../src/config/messenger.ts";
 import { CLAIM_LEASE, claimKey } from "../../src/keys/key_claim.ts";
 import { checkStore, type KeyStore } from "../../src/keys/key_store.ts";
@@ -34,12 +35,15 @@ export function webhookRoute<Context>(
   messenger: Messenger,
   options: WebhookOptions<Context>,
 ): (incoming: Incoming<Context>) => Promise<Response> {
+  if (typeof messenger?.receive !== "function") {
+    throw new ConfigError("Cannot use the webhook route: pass a messenger, from build()");
+  }
   checkKeys(options ?? {}, OPTIONS, "the webhook route");
   const keysFor = keyring(options ?? {}, "the webhook route");
   const admit = admission(messenger, options);
   const { logger, transports } = messenger;
   const clock = thriftyClock(messenger.clock);
-  const { into, name = "webhook", store = memoryKeys() } = options;
+  const { into, name = WEBHOOK, store = memoryKeys() } = options;
   const maxBodySize = checkCount(options.maxBodySize ?? 1_048_576, "maxBodySize");
   const tolerance = parseDuration(options.tolerance ?? "5m", "the tolerance");
   const remember = parseDuration(options.remember ?? "7d", "remember");

@@ -144,3 +144,9 @@ test("old temporary files are swept, and a live writer's is kept", async () => {
   assertEquals(await f.drain(), []);
   assertEquals(f.files(), [live]);
 });
+
+test("a path that would need expanding is refused", () => {
+  for (const path of ["file://./jobs", "~/jobs", "%kernel.project_dir%/jobs"]) {
+    assertThrows(() => fileTransport({ path }), ConfigError, "not expanded");
+  }
+});

@@ -407,3 +407,13 @@ test("a mismatch names the middleware that may have changed the bytes", async ()
   assert(answer === "204" || message.includes("middleware"), message);
   assert((await route.post({ sent: ODD })).message.includes("original bytes may be gone"));
 });
+
+test("a route that would drop what it was meant to accept is refused", () => {
+  const builder = new MessengerBuilder().message(Paid);
+  const route = (accept, messenger = builder.build()) =>
+    webhookHandler(messenger, { secret: SECRET, ignoreUnaccepted: true, accept });
+  route(["order.paid", "order.*", "admin.*", Wipe]);
+  assertThrows(() => route("order.payed"), ConfigError, 'did you mean "order.paid"');
+  assertThrows(() => route([Paid, "oder.*"]), ConfigError, '"oder.*"');
+  assertThrows(() => route(Paid, builder), ConfigError, "build()");
+});
