@@ -2,10 +2,13 @@ import { DispatchError } from "../bus/errors.ts";
 import type { FailureRecord } from "../bus/failure_record.ts";
 import { type Parcel, transmit } from "../bus/transmit.ts";
 import type { Channel, Wiring } from "../bus/wiring.ts";
+import type { CallControl } from "../queue/lease.ts";
 import type { QueueMessage } from "../queue/queue_message.ts";
 import type { SendOptions } from "../queue/transport.ts";
+import type { Clock } from "../shared/clock.ts";
 import { withDeadline } from "../shared/deadline.ts";
 import { UnrecoverableError } from "../shared/errors.ts";
+import type { Awaitable } from "../shared/promises.ts";
 import { quote } from "../shared/text.ts";
 import { decode, replayCopy } from "./copies.ts";
 
@@ -30,13 +33,14 @@ export async function sendOn(
   parcel: Parcel,
   { signal, ...options }: SendOptions,
 ): Promise<void> {
-  const { name: transport, timeout } = target;
-  await withDeadline(
+  await inTime(
+    clock,
+    target,
+    signal,
     (control) => transmit(target, [parcel], { clock, ...options, signal: control.signal }, control),
-    { what: `Forwarding to ${quote(transport)}`, timeout, clock, signal },
   );
   const { fault, envelope } = parcel;
-  if (fault) throw new DispatchError([{ ...fault, index: 0, envelope, transport }]);
+  if (fault) throw new DispatchError([{ ...fault, index: 0, envelope, transport: target.name }]);
 }
 
 /** Sends a failed message to where it came from, or was going, with fresh attempts. */
@@ -57,7 +61,25 @@ export async function sendBack(
     orderingKey: record?.orderingKey,
     delay: Math.max(0, (record?.unsent?.due ?? 0) - clock.now()),
   };
-  // A queue also takes back what cannot be decoded.
-  if (target.transport.send) return await target.transport.send([message], options);
-  await sendOn(wiring, target, { envelope: decode(wiring, target, message), message }, options);
+  const { transport } = target;
+  if (transport.send) {
+    // With no envelope: a queue also takes back what cannot be decoded.
+    await inTime(
+      clock,
+      target,
+      signal,
+      ({ signal }) => transport.send!([message], { ...options, signal }),
+    );
+  } else {
+    await sendOn(wiring, target, { envelope: decode(wiring, target, message), message }, options);
+  }
+}
+
+function inTime(
+  clock: Clock,
+  { name, timeout }: Channel,
+  signal: AbortSignal | undefined,
+  send: (control: CallControl) => Promise<void>,
+): Awaitable<void> {
+  return withDeadline(send, { what: `Forwarding to ${quote(name)}`, timeout, clock, signal });
 }

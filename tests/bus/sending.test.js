@@ -134,12 +134,16 @@ test("a retry function that throws does not hide what was accepted", async () =>
 
 test("an abort stops a batch at the next message, and names those not sent", async () => {
   const stop = new AbortController();
-  const messenger = setup().builder.sender("mail", () => stop.abort()).route(Job, "mail").build();
+  let calls = 0;
+  const messenger = setup().builder.sender("mail", () => (calls++, stop.abort())).route(Job, "mail")
+    .build();
   const { failures } = await assertRejects(
     () => messenger.dispatchAll([Job(0), Job(1), Job(2)], { signal: stop.signal }),
     DispatchError,
   );
-  assertEquals(failures.map(({ index }) => index), [1, 2]);
+  // The sender of the first returned after the abort, so it may not have sent anything.
+  assertEquals([failures.map(({ index }) => index), failures[0].outcome], [[0, 1, 2], "unknown"]);
+  assertEquals(calls, 1);
 });
 
 test("an abort during a backoff rejects with its reason, and parks nothing", async () => {
@@ -210,4 +214,14 @@ test("dispatchAll does not call a message refused that a queue has", async () =>
     .route(Job, ["jobs", "sync"]).handle(Job, refuse).handle(Note, refuse).build();
   const { failures } = await assertRejects(() => messenger.dispatchAll([Job(), Note()]));
   assertEquals(failures.map(({ outcome }) => outcome), ["unknown", "refused"]);
+});
+
+test("a dispatch rejects when its sender or handler answers an abort by returning", async () => {
+  for (const message of [Job(), Note()]) {
+    const stop = new AbortController();
+    const abort = () => stop.abort(new Error("gone"));
+    const messenger = setup().builder.sender("mail", abort).route(Job, "mail").handle(Note, abort)
+      .build();
+    await assertRejects(() => messenger.dispatch(message, { signal: stop.signal }), Error, "gone");
+  }
 });

@@ -1,9 +1,9 @@
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertRejects } from "@std/assert";
 import { MessengerBuilder } from "@waybill/messenger";
 import { memoryTransport } from "@waybill/messenger/memory";
 import { fakeClock, recordingTransport } from "@waybill/messenger/testing";
 import { test } from "../support/test.js";
-import { AT_ONCE, IDLE, Task } from "./setup.js";
+import { AT_ONCE, IDLE, never, Task } from "./setup.js";
 
 const FAILED = { ...IDLE, transports: ["failed"] };
 
@@ -67,4 +67,11 @@ test("a message that is forwarded from among the failed arrives as a new one", a
   await messenger.run(FAILED);
   await messenger.run(IDLE);
   assertEquals(ran, [1]);
+});
+
+test("a replay gives up on a target that never answers, and keeps the message", async () => {
+  await using messenger = failingTo(await parked())
+    .transport("billing", { send: never }, { timeout: 10 }).build();
+  await assertRejects(() => messenger.failed.retry({ all: true }), Error, "timed out");
+  assertEquals((await messenger.failed.list()).length, 1);
 });

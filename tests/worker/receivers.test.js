@@ -126,12 +126,22 @@ test("an item that cannot be encoded keeps its type, and what can be read of it"
   data.self = data;
   await using messenger = reading(() => [Task(data)]).handle(Task, () => {}).build();
   await messenger.run();
+  await assertRejects(() => messenger.failed.retry({ all: true }), Error, "1 stay");
   const [{ type, message }] = await messenger.failed.list();
-  assertEquals([type, JSON.parse(new TextDecoder().decode(message.content)).data], ["task", {
-    order: "7",
-    tags: ["a"],
-    self: "[repeated]",
-  }]);
+  assertEquals([type, new TextDecoder().decode(message.content)], [
+    "task",
+    'Not encoded: {"type":"task","data":{"order":"7","tags":["a"],"self":"[repeated]"}}',
+  ]);
+});
+
+test("an item that cannot be encoded is cut to fit the failure transport", async () => {
+  const items = [Task(["€".repeat(50_000), fail]), Task(1)];
+  await using messenger = reading(() => items, {}, memoryTransport({ maxSize: 20_000 }))
+    .handle(Task, () => {}).build();
+  assertEquals(
+    await messenger.run({ timeLimit: "5s" }),
+    counts({ received: 2, handled: 1, failed: 1 }),
+  );
 });
 
 test("fromTransport may name a webhook route, or a listed origin", async () => {

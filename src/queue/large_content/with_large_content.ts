@@ -22,7 +22,7 @@ export interface LargeContentOptions {
   threshold?: number | undefined;
   /** The largest message, in bytes. @default {67108864} */
   maxSize?: number | undefined;
-  /** How long one call to the store may take. @default {"5m"} */
+  /** How long the store may take to read, write or delete a blob. @default {"5m"} */
   timeout?: Duration | undefined;
 }
 
