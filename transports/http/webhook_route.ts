@@ -1,4 +1,4 @@
-import { WEBHOOK } from "../../src/bus/routing.ts";
+import { WEBHOOK } from "../../src/bus/wiring.ts";
 import type { Messenger } from "../../src/config/messenger.ts";
 import { CLAIM_LEASE, claimKey } from "../../src/keys/key_claim.ts";
 import { checkStore, type KeyStore } from "../../src/keys/key_store.ts";
@@ -16,6 +16,7 @@ import { authenticate, type Body } from "./authenticate.ts";
 import { comeBack, DEFAULT_RETRY_AFTER, refusal, refusalOf } from "./refusal.ts";
 import { keyring } from "./signature.ts";
 import type { WebhookOptions } from "./webhook_options.ts";
+import { warnOfMissedHandlers } from "./webhook_warning.ts";
 
 /** One request, as a server or a framework hands it over. */
 export interface Incoming<Context> {
@@ -53,6 +54,7 @@ export function webhookRoute<Context>(
     throw new ConfigError(`Cannot use the webhook route: ${unknownName("queue", into, queues)}`);
   }
   if (typeof store !== "function") checkStore(store, "the webhook route");
+  warnOfMissedHandlers(messenger, name, options);
   const report = (error: unknown) =>
     logger.error?.(`Webhook route ${quote(name)} had a fault: ${errorText(error)}`);
   const success = () => new Response(null, { status: into === undefined ? 204 : 202 });

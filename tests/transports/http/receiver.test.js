@@ -417,3 +417,21 @@ test("a route that would drop what it was meant to accept is refused", () => {
   assertThrows(() => route([Paid, "oder.*"]), ConfigError, '"oder.*"');
   assertThrows(() => route(Paid, builder), ConfigError, "build()");
 });
+
+test("a route warns when its messages would miss their handlers' fromTransport", () => {
+  for (
+    const [fromTransport, options, expected] of [
+      ["webhook", {}, 0],
+      ["webhook", { name: "stripe" }, 1],
+      ["webhook", { into: "jobs" }, 1],
+      ["jobs", { into: "jobs" }, 0],
+      [undefined, { name: "stripe" }, 0],
+    ]
+  ) {
+    const warnings = [];
+    const messenger = new MessengerBuilder({ logger: { warn: (line) => warnings.push(line) } })
+      .transport("jobs", memoryTransport()).handle(Paid, () => {}, { fromTransport }).build();
+    webhookHandler(messenger, { secret: SECRET, accept: [Paid, Wipe], ...options });
+    assertEquals(warnings.length, expected);
+  }
+});
