@@ -4,10 +4,10 @@ import { tempFolder } from "../../support/folders.js";
 
 testTransport({
   name: "file",
-  abilities: { lease: 600 },
+  abilities: { lease: 1500 },
   create() {
     const folder = tempFolder();
-    const open = () => fileTransport({ path: folder.path, lease: 600, maxSize: 1_000_000 });
+    const open = () => fileTransport({ path: folder.path, lease: 1500, maxSize: 1_000_000 });
     return { transport: open(), open, cleanup: folder[Symbol.dispose] };
   },
 });

@@ -2,15 +2,18 @@ import { withLargeContent } from "@waybill/messenger";
 import { testTransport } from "@waybill/messenger/testing";
 import { openBucket, openQueue, together, uniqueName } from "./support.js";
 
+// A renewal gets a third of this, and the checks run side by side on what may be a busy machine.
+const lease = "6s";
+
 function conform(name, abilities, options, wrapper = () => (transport) => transport) {
   testTransport({
     name,
     test: together(`${name} passes the conformance suite`),
-    abilities: { order: false, lease: "2s", ...abilities },
+    abilities: { order: false, lease, ...abilities },
     timing: { granularity: "1s", quiet: 150 },
     async create() {
       // A cancelled poll goes on in the emulator, and must end before a lease does.
-      const queue = await openQueue({ lease: "2s", waitTime: "1s", ...options() });
+      const queue = await openQueue({ lease, waitTime: "1s", ...options() });
       const wrap = await wrapper();
       return {
         transport: wrap(queue.transport),

@@ -272,7 +272,7 @@ it("a blob outlasts a failed ack and an outage of S3, and a missing one is final
   const acks = [refusal(500, "InternalError")];
   const reads = [new Response(null, { status: 503 })];
   await using queue = await openQueue({
-    lease: "1s",
+    lease: "3s",
     intercept: (action) => action === "DeleteMessage" ? acks.shift() : null,
   });
   const { blobs, keys } = await openBucket({

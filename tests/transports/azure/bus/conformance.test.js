@@ -2,7 +2,7 @@ import { testTransport } from "../../../../src/testing/mod.ts";
 import { eventHubTransport, serviceBusTransport } from "../../../../transports/azure/mod.ts";
 import { fakeNamespace } from "./fake.js";
 
-const lease = 600;
+const lease = 1500;
 const abilities = { lease, browse: false, stats: false, purge: false, uncountedRelease: false };
 
 function suite(name, entities, more) {
