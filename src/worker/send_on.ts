@@ -1,5 +1,6 @@
 import { DispatchError } from "../bus/errors.ts";
 import type { FailureRecord } from "../bus/failure_record.ts";
+import { canSend } from "../bus/routing.ts";
 import { type Parcel, transmit } from "../bus/transmit.ts";
 import type { Channel, Wiring } from "../bus/wiring.ts";
 import type { CallControl } from "../queue/lease.ts";
@@ -12,14 +13,10 @@ import type { Awaitable } from "../shared/promises.ts";
 import { quote } from "../shared/text.ts";
 import { decode, replayCopy } from "./copies.ts";
 
-export function canSend(channel: Channel | undefined): boolean {
-  return !!(channel?.sender ?? channel?.transport.send);
-}
-
 /** The channel that a stored message names as its target. */
 export function storedTarget({ channels }: Wiring, name: string): Channel {
   const target = channels.get(name);
-  if (canSend(target)) return target!;
+  if (target && canSend(target)) return target;
   throw new UnrecoverableError(
     `Cannot forward to ${quote(name)}: no such target is registered here; add it, then replay`,
     { code: "UNKNOWN_TARGET" },

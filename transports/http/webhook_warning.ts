@@ -1,3 +1,4 @@
+import { takingFrom } from "../../src/bus/routing.ts";
 import { WIRING, type Wiring } from "../../src/bus/wiring.ts";
 import type { Messenger } from "../../src/config/messenger.ts";
 import { matches, patternText } from "../../src/message/pattern.ts";
@@ -14,10 +15,10 @@ export function warnOfMissedHandlers(
   const patterns = [accept].flat().map(patternText);
   for (const [type, { handlers }] of messenger[WIRING]?.types ?? []) {
     if (!patterns.some((pattern) => matches(pattern, type))) continue;
-    const origins = [...handlers.values()].flat().map(({ fromTransport }) => fromTransport);
-    if (origins.some((origin) => (origin ?? from) === from)) continue;
+    const all = [...handlers.values()].flat();
+    if (takingFrom(from, all).length > 0) continue;
     // The handlers of what goes into a queue may well be in another program.
-    if (into === undefined ? origins.length > 0 : origins.includes(name)) {
+    if ((into === undefined ? all : takingFrom(name, all)).length > 0) {
       messenger.logger.warn?.(
         `No handler of ${quote(type)} will run for webhook route ${quote(name)}: ` +
           `its messages come from ${quote(from)}, so use that as the fromTransport`,

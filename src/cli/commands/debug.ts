@@ -1,4 +1,4 @@
-import { planFor } from "../../bus/routing.ts";
+import { canSend, planFor } from "../../bus/routing.ts";
 import type { BusPlan, Channel, Route } from "../../bus/wiring.ts";
 import { suggest } from "../../shared/nearest.ts";
 import { quote } from "../../shared/text.ts";
@@ -114,12 +114,12 @@ function describeBus({ wiring }: App, bus: BusPlan) {
 }
 
 function describeChannel(channel: Channel) {
-  const { name, transport, serializer, sender, receiver, via, failure, consume } = channel;
+  const { name, transport, serializer, receiver, via, failure, consume } = channel;
   const { strictOrder, lookAhead, dedupStore, dedupTtl } = channel;
   const rateLimit = channel.rateLimiter?.limit ?? null;
   const keeper = typeof failure === "object" ? failure.name : failure;
   const notes = lackOf(transport) ? ["needs --app"] : transport.traits?.inline ? ["inline"] : [
-    (sender || transport.send) && "sends",
+    canSend(channel) && "sends",
     (receiver || transport.receive) && (consume ? "consumed" : "consumed only by name"),
     via && `via ${via.name}`,
     keeper ? `failures go to ${keeper}` : transport.deadLetters && "keeps its failures",
